@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -82,44 +83,65 @@ func refuseConnection(conn net.Conn, reply string) {
 // is noticed. The executor interrupts that read with wake.
 func (s *Server) converse(c *client) error {
 	var input wire.Input
-	for woken, idle := false, false; ; {
-		limit := s.limitInput(c, &input)
-		// resume stores parked and then loads hasBacklog, so one side always sees the other.
-		c.hasBacklog.Store(input.Buffered() > 0)
-		if !c.parked.Load() {
-			batch, err := input.Batch(limit)
-			if err != nil {
-				return err
-			}
-			if len(batch) > 0 || woken {
-				c.noteInput(&input)
-				done, leaving := s.execute(c, batch)
-				if leaving {
-					return nil
-				}
-				input.Consume(done)
-				if woken = false; input.Buffered() > 0 {
-					continue
-				}
-				c.hasBacklog.Store(false)
-			}
+	var malformed error
+	use := func(bytes int) (next wire.Next) {
+		s.stats.noteRead(bytes)
+		next, malformed = s.runInput(c, &input, false)
+		return next
+	}
+	s.limitInput(c, &input)
+	for {
+		err := c.output.Socket().Receive(&input, use)
+		if !errors.Is(err, os.ErrDeadlineExceeded) {
+			return cmp.Or(malformed, err)
 		}
-		c.noteInput(&input)
+		if err := c.conn.SetReadDeadline(time.Time{}); err != nil {
+			return err
+		}
+		idle := c.trimWanted.Swap(false)
+		if idle {
+			input.Trim()
+		}
+		if next, err := s.runInput(c, &input, true); next == wire.Stop {
+			return err
+		}
 		if idle && input.Buffered() == 0 {
 			return errIdle
 		}
-		n, err := input.Fill(c.conn)
-		s.stats.noteRead(n)
-		if woken, idle = err != nil && errors.Is(err, os.ErrDeadlineExceeded), false; woken {
-			err = c.conn.SetReadDeadline(time.Time{})
-			if idle = c.trimWanted.Swap(false); idle {
-				input.Trim()
-			}
-		}
-		if err != nil {
-			return err
-		}
 	}
+}
+
+// runInput runs the whole requests that input holds, unless the client is parked. One that was woken visits
+// the executor even without a request.
+func (s *Server) runInput(c *client, input *wire.Input, woken bool) (wire.Next, error) {
+	next := wire.ReadOn
+	for {
+		limit := s.limitInput(c, input)
+		// resume stores parked and then loads hasBacklog, so one side always sees the other.
+		if backlog := input.Buffered() > 0; backlog != c.hasBacklog.Load() {
+			c.hasBacklog.Store(backlog)
+		}
+		if c.parked.Load() {
+			next = wire.ReadOn
+			break
+		}
+		batch, err := input.Batch(limit)
+		if err != nil {
+			return wire.Stop, err
+		}
+		if len(batch) == 0 && !woken {
+			break
+		}
+		c.noteInput(input)
+		var done int
+		if done, next = s.execute(c, batch); next == wire.Stop {
+			return next, nil
+		}
+		input.Consume(done)
+		woken = false
+	}
+	c.noteInput(input)
+	return next, nil
 }
 
 // noteInput shows the executor how much input the client holds.

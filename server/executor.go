@@ -45,7 +45,7 @@ func (s *Server) unlock() {
 }
 
 // execute runs a batch until the client parks or leaves, and returns how many requests it used.
-func (s *Server) execute(c *client, batch []wire.Request) (done int, leaving bool) {
+func (s *Server) execute(c *client, batch []wire.Request) (done int, next wire.Next) {
 	s.lockEvenIfBusy()
 	defer s.unlock()
 	if len(batch) > 0 {
@@ -65,7 +65,13 @@ func (s *Server) execute(c *client, batch []wire.Request) (done int, leaving boo
 			break
 		}
 	}
-	return done, c.leaving
+	switch {
+	case c.leaving:
+		return done, wire.Stop
+	case c.reply.Len() > 0:
+		return done, wire.Answered
+	}
+	return done, wire.ReadOn
 }
 
 // resolvedWindow holds each command's Spec, or nil where the table refuses it.

@@ -58,20 +58,31 @@ func (in *Input) Unconsumed() []byte { return in.buf[in.start:in.end] }
 
 // Fill reads once from r, and ends the life of earlier Requests.
 func (in *Input) Fill(r io.Reader) (n int, err error) {
+	n, err = r.Read(in.room())
+	// An error that came with data comes again.
+	if limitErr := in.filled(n); limitErr != nil || n > 0 {
+		return n, limitErr
+	}
+	return 0, err
+}
+
+// room returns where to read to, and ends the life of earlier Requests.
+func (in *Input) room() []byte {
 	in.makeRoom()
-	n, err = r.Read(in.buf[in.end:])
+	return in.buf[in.end:]
+}
+
+// filled takes the first n bytes of room as input.
+func (in *Input) filled(n int) error {
 	in.end += n
 	in.wasFilled = in.end == len(in.buf)
 	if in.sparseReads++; in.end > len(in.buf)/4 {
 		in.sparseReads = 0
 	}
-	switch {
-	case in.MaxBytes > 0 && int64(in.Buffered()) > in.MaxBytes:
-		return n, ErrInputLimit
-	case n > 0:
-		return n, nil // An error that came with data comes again.
+	if in.MaxBytes > 0 && int64(in.Buffered()) > in.MaxBytes {
+		return ErrInputLimit
 	}
-	return 0, err
+	return nil
 }
 
 // makeRoom at most doubles the buffer, so memory follows bytes received and never a claimed length.

@@ -20,8 +20,7 @@ type Ticket uint64
 //
 // It is safe for concurrent use, and calls nothing while it holds its lock.
 type Output struct {
-	conn        net.Conn
-	socket      socketWriter
+	socket      Socket
 	queuedBytes atomic.Int64
 	corks       atomic.Int32
 
@@ -43,11 +42,14 @@ type chunk struct {
 
 // NewOutput returns the output of conn.
 func NewOutput(conn net.Conn) *Output {
-	out := &Output{conn: conn}
+	out := &Output{}
 	out.changed.L = &out.mu
 	out.socket.open(conn)
 	return out
 }
+
+// Socket returns the connection's Socket, to receive from.
+func (o *Output) Socket() *Socket { return &o.socket }
 
 // Queued returns the number of bytes that wait to be written, held ones included.
 func (o *Output) Queued() int64 { return o.queuedBytes.Load() }
@@ -145,7 +147,7 @@ func (o *Output) writeSlowly(next chunk) {
 func (o *Output) writeChunk(c chunk) error {
 	const stepBytes = 1 << 20
 	for c.sent < len(c.data) {
-		n, err := o.conn.Write(c.data[c.sent:min(c.sent+stepBytes, len(c.data))])
+		n, err := o.socket.conn.Write(c.data[c.sent:min(c.sent+stepBytes, len(c.data))])
 		o.queuedBytes.Add(-int64(n))
 		if err != nil {
 			return err
@@ -208,5 +210,5 @@ func (o *Output) Close() {
 	o.closed, o.queue, o.head = true, nil, 0
 	o.changed.Broadcast()
 	o.mu.Unlock()
-	_ = o.conn.Close() // Closing twice is harmless.
+	o.socket.close()
 }
