@@ -20,7 +20,7 @@ import (
 type client struct {
 	// These do not change.
 	id          int64
-	conn        net.Conn
+	conn        net.Conn // only output may close it
 	output      *wire.Output
 	connectedAt time.Time
 	// fromMaster marks the link to this server's master, whose commands are never refused or answered.
@@ -140,6 +140,7 @@ func (s *Server) addClient(conn net.Conn) *client {
 	s.clients.lastID++
 	now := s.clock.now()
 	c := &client{id: s.clients.lastID, conn: conn, output: wire.NewOutput(conn), connectedAt: now, activeAt: now}
+	c.output.Share(&s.buffers)
 	c.call = *command.NewCall(s.data, &s.limits)
 	c.call.Reply = &c.reply
 	s.logOut(c)

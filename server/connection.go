@@ -83,6 +83,9 @@ func refuseConnection(conn net.Conn, reply string) {
 // is noticed. The executor interrupts that read with wake.
 func (s *Server) converse(c *client) error {
 	var input wire.Input
+	if c.output.Socket().Bare() {
+		input.Buffers = &s.buffers
+	}
 	var malformed error
 	use := func(bytes int) (next wire.Next) {
 		s.stats.noteRead(bytes)
@@ -140,6 +143,7 @@ func (s *Server) runInput(c *client, input *wire.Input, woken bool) (wire.Next, 
 		input.Consume(done)
 		woken = false
 	}
+	input.Rest()
 	c.noteInput(input)
 	return next, nil
 }

@@ -47,6 +47,7 @@ func (s *Server) runCron() {
 		if now.Sub(reviewedAt) >= time.Second {
 			reviewedAt = now
 			s.reviewClients(now)
+			s.buffers.Trim()
 			s.migrations.CloseIdle(now)
 		}
 		expiryPercent := time.Duration(upkeepPercent + 2*(s.settings.ActiveExpireEffort-1))

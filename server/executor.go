@@ -50,6 +50,7 @@ func (s *Server) execute(c *client, batch []wire.Request) (done int, next wire.N
 	defer s.unlock()
 	if len(batch) > 0 {
 		c.activeAt, c.trimmed = s.clock.now(), false
+		c.output.Prepare(&c.reply)
 	}
 	var window [prefetchWindow][][]byte
 	var specs resolvedWindow

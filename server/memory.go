@@ -64,7 +64,7 @@ func (s *Server) measureMemory() keyspace.Memory {
 		m.log = s.aof.log.Status().QueuedBytes
 	}
 
-	m.clients, m.evictable = 0, 0
+	m.clients, m.evictable = s.buffers.Bytes(), 0
 	var input, output int64
 	for _, c := range s.clients.byID {
 		if c.measuredBytes = c.bufferBytes(); c.replica == nil {

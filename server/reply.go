@@ -46,6 +46,7 @@ func (s *Server) push(c *client) *protocol.Writer {
 		c.pushes.RESP3 = s.speaksRESP3(c)
 		return &c.pushes
 	}
+	c.output.Prepare(&c.reply)
 	return &c.reply
 }
 

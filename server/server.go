@@ -24,6 +24,7 @@ import (
 	"github.com/redoubt-db/redoubt/internal/pubsub"
 	"github.com/redoubt-db/redoubt/internal/secure"
 	"github.com/redoubt-db/redoubt/internal/version"
+	"github.com/redoubt-db/redoubt/internal/wire"
 	"github.com/redoubt-db/redoubt/replication"
 	"github.com/redoubt-db/redoubt/server/internal/command"
 	"github.com/redoubt-db/redoubt/server/internal/commands"
@@ -88,6 +89,7 @@ type Server struct {
 	// outgoing lists the clients that have replies to send at the next unlock.
 	outgoing []*client
 	courier  courier
+	buffers  wire.Buffers
 
 	access        access
 	standing      standing

@@ -16,10 +16,11 @@ const (
 	minInputBytes = 1 << 10
 	pipelineBytes = 64 << 10
 	// Larger buffers are dropped as soon as they are empty.
-	maxKeptBytes = 4 << 20
+	keptOrder    = 22
+	maxKeptBytes = 1 << keptOrder
 	maxKeptArgs  = 4 << 10
 	// One that grew for a large request is dropped after this many reads in a row that had little use for it.
-	maxSparseReads = 16
+	maxSparseUses = 16
 )
 
 // ErrInputLimit reports more unconsumed input than Input.MaxBytes.
@@ -38,13 +39,16 @@ type Input struct {
 	Parser protocol.Parser
 	// MaxBytes bounds unconsumed input. Zero means no bound.
 	MaxBytes int64
+	// Buffers, unless nil, takes a large buffer back at each Rest.
+	Buffers *Buffers
 
-	buf         []byte
-	start, end  int  // buf[start:end] is unconsumed
-	wasFilled   bool // the last read used all the room, so more is likely waiting
-	sparseReads int  // the latest reads in a row that left most of the buffer unused
-	args        [][]byte
-	batch       []Request
+	buf           []byte
+	returnedBytes int  // the size of the buffer that has gone back to Buffers, while buf is nil
+	start, end    int  // buf[start:end] is unconsumed
+	wasFilled     bool // the last read used all the room, so more is likely waiting
+	sparseReads   int  // the latest reads in a row that left most of the buffer unused
+	args          [][]byte
+	batch         []Request
 }
 
 // Buffered returns the number of unconsumed bytes.
@@ -87,9 +91,12 @@ func (in *Input) filled(n int) error {
 
 // makeRoom at most doubles the buffer, so memory follows bytes received and never a claimed length.
 func (in *Input) makeRoom() {
+	if in.returnedBytes > 0 {
+		in.buf, in.returnedBytes = in.Buffers.take(in.returnedBytes), 0
+	}
 	held, size := in.Buffered(), len(in.buf)
 	switch {
-	case size == 0 || held == 0 && (size > maxKeptBytes || size > pipelineBytes && in.sparseReads >= maxSparseReads):
+	case size == 0 || held == 0 && (size > maxKeptBytes || size > pipelineBytes && in.sparseReads >= maxSparseUses):
 		size = minInputBytes
 	case held == size:
 		size *= 2
@@ -107,15 +114,28 @@ func (in *Input) makeRoom() {
 }
 
 func (in *Input) resize(size int) {
-	resized := make([]byte, size)
+	resized := in.Buffers.take(size)
 	in.start, in.end = 0, copy(resized, in.Unconsumed())
-	in.buf, in.wasFilled = resized, false
+	in.Buffers.give(in.buf)
+	in.buf, in.returnedBytes, in.wasFilled = resized, 0, false
 	in.args, in.batch = nil, nil // They point into the old buffer.
+}
+
+// Rest gives up a large buffer that is empty, and ends the life of earlier Requests.
+func (in *Input) Rest() {
+	switch size := len(in.buf); {
+	case in.Buffered() > 0:
+	case size > maxKeptBytes:
+		in.resize(minInputBytes)
+	case in.Buffers.shares(size):
+		in.Buffers.give(in.buf)
+		in.buf, in.returnedBytes, in.start, in.end = nil, size, 0, 0
+	}
 }
 
 // Trim gives back the memory of a connection that has gone idle.
 func (in *Input) Trim() {
-	if size := max(2*in.Buffered(), minInputBytes); size < len(in.buf) {
+	if size := max(2*in.Buffered(), minInputBytes); size < max(len(in.buf), in.returnedBytes) {
 		in.resize(size)
 	}
 }

@@ -23,15 +23,19 @@ type Output struct {
 	socket      Socket
 	queuedBytes atomic.Int64
 	corks       atomic.Int32
+	buffers     *Buffers // may be nil
+	// expectedBytes is the size of buffer that recent replies have needed from buffers, or 0.
+	expectedBytes atomic.Int32
 
-	mu       sync.Mutex // guards the fields below
-	changed  sync.Cond  // signalled when writing ends, and on Close
-	queue    []chunk    // queue[head:] waits, oldest first
-	head     int
-	spare    []byte
-	released Ticket
-	writing  bool // one goroutine is using the socket
-	closed   bool
+	mu         sync.Mutex // guards the fields below
+	changed    sync.Cond  // signalled when writing ends, and on Close
+	queue      []chunk    // queue[head:] waits, oldest first
+	head       int
+	spare      []byte
+	sparseUses int // the latest replies in a row that were far below expectedBytes
+	released   Ticket
+	writing    bool // one goroutine is using the socket
+	closed     bool
 }
 
 type chunk struct {
@@ -46,6 +50,16 @@ func NewOutput(conn net.Conn) *Output {
 	out.changed.L = &out.mu
 	out.socket.open(conn)
 	return out
+}
+
+// Share has large buffers go to buffers once they are written. Call it before any other method.
+func (o *Output) Share(buffers *Buffers) { o.buffers = buffers }
+
+// Prepare lends an empty w a large buffer, if the latest replies have needed one.
+func (o *Output) Prepare(w *protocol.Writer) {
+	if expected := int(o.expectedBytes.Load()); w.Len() == 0 && expected > cap(w.Bytes()) {
+		o.buffers.give(w.Swap(o.buffers.take(expected)))
+	}
 }
 
 // Socket returns the connection's Socket, to receive from.
@@ -174,7 +188,17 @@ func (o *Output) pop() chunk {
 }
 
 func (o *Output) recycle(data []byte) {
-	if cap(data) <= maxKeptBytes {
+	switch {
+	case o.buffers.shares(cap(data)):
+		expected := int(o.expectedBytes.Load())
+		if o.sparseUses++; len(data) > expected/4 {
+			expected, o.sparseUses = max(expected, len(data), minSharedBytes), 0
+		} else if o.sparseUses >= maxSparseUses {
+			expected = 0
+		}
+		o.expectedBytes.Store(int32(expected))
+		o.buffers.give(data)
+	case cap(data) <= maxKeptBytes:
 		o.spare = data
 	}
 }
@@ -188,6 +212,7 @@ func (o *Output) stopWriting() {
 func (o *Output) Trim() {
 	o.mu.Lock()
 	o.spare = nil
+	o.expectedBytes.Store(0)
 	o.mu.Unlock()
 }
 

@@ -57,6 +57,7 @@ func (r *reception) step(fd uintptr) bool {
 	bytes, emptied, err := r.reader.read(fd, r.input.room())
 	switch {
 	case err == syscall.EAGAIN:
+		r.input.Rest()
 		return false
 	case err == syscall.EINTR:
 		return true
@@ -80,6 +81,6 @@ func (r *reception) step(fd uintptr) bool {
 	if r.err != nil || r.next != Answered || !emptied {
 		return true
 	}
-	r.input.makeRoom() // It drops a large buffer that is empty.
+	r.input.Rest()
 	return false
 }

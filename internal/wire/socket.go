@@ -63,6 +63,9 @@ func (s *Socket) open(conn net.Conn) {
 	}
 }
 
+// Bare reports whether Receive can wait without a buffer, which it cannot under TLS.
+func (s *Socket) Bare() bool { return s.raw != nil }
+
 // tryWrite returns how much the socket took. An error counts as nothing taken: the slow writer meets it again.
 func (s *Socket) tryWrite(data []byte) int {
 	if s.raw == nil {

@@ -9,13 +9,15 @@ import (
 	"time"
 )
 
-func socketPair(t *testing.T) (near, far net.Conn) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
+func socketPair(t *testing.T) (near, far net.Conn) { return socketPairAt(t, "tcp", "127.0.0.1:0") }
+
+func socketPairAt(t *testing.T, network, address string) (near, far net.Conn) {
+	listener, err := net.Listen(network, address)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer listener.Close()
-	if far, err = net.Dial("tcp", listener.Addr().String()); err != nil {
+	if far, err = net.Dial(network, listener.Addr().String()); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { far.Close() })

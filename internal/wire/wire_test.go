@@ -59,7 +59,7 @@ func TestABusyConnectionGivesBackTheRoomOfOneLargeRequest(t *testing.T) {
 		in.Consume(1)
 	}
 	receive(1 << 20)
-	for range maxSparseReads {
+	for range maxSparseUses {
 		if receive(10); in.Capacity() < 1<<20 {
 			t.Fatal("the room went before another large request could use it")
 		}
