@@ -1,9 +1,9 @@
 // Package keyspace holds the server's keys and values outside the Go heap.
 //
-// It knows no Redis semantics, no clock and no file format: a key past its
+// It knows no Redis semantics, no time of day and no file format: a key past its
 // expiry time is found like any other. Nothing here is safe for concurrent use;
 // one lock must guard a Store and all that it hands out. Separate Stores share
-// nothing. Apart from raw system calls, this is the only use of unsafe.
+// nothing. This is the only use of unsafe.
 //
 // # Tables
 //
@@ -27,8 +27,8 @@
 // Blocks come from 256 KiB pages of one size class each. A key or value above
 // 32 KiB lives in an extent, a power-of-two run of address space of which only
 // the used part is resident, and the block refers to it. An Object stays on the
-// Go heap, and the block holds its handle. On Linux, all but the first 32 MiB of
-// pages and 2 MiB of segments ask for transparent huge pages.
+// Go heap, and the block holds its handle. On Linux, a large store asks for
+// transparent huge pages for its segments, and for the pages of a bulk load.
 //
 // # Snapshots
 //

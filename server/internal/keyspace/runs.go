@@ -3,6 +3,7 @@ package keyspace
 import (
 	"os"
 	"slices"
+	"time"
 )
 
 const (
@@ -38,16 +39,7 @@ type region struct {
 	used   int       // runs that are taken, cached or draining
 	unused int       // offset of the first run never handed out
 	freed  []uintptr // runs given back to the system
-
-	// Huge pages spare a large table most of its TLB misses. They are used from
-	// offset hugeFrom on, but not while freed has runs: the kernel would make those resident again.
-	hugeFrom int
-}
-
-func (r *region) allowHugePages(allowed bool) {
-	if r.hugeFrom < r.size {
-		adviseHugePages(r.base+uintptr(r.hugeFrom), r.size-r.hugeFrom, allowed)
-	}
+	huge   hugeSet
 }
 
 func (r *region) full() bool { return r.unused == r.size && len(r.freed) == 0 }
@@ -67,6 +59,8 @@ type runAllocator struct {
 	cached   int
 	mapped   int64
 	resident int64 // the sum of touched over all runs; whoever raises one adds to it
+	// pagesGrewAt is when the pool of pages last reached another huge page.
+	pagesGrewAt time.Time
 }
 
 func runSize(pool int) int {
@@ -102,7 +96,10 @@ func (a *runAllocator) take(pool int) run {
 			r.allowHugePages(true)
 		}
 	} else {
-		if r.unused >= r.hugeFrom {
+		if r.unused%hugePageSize == 0 {
+			a.enterHugePage(r, time.Now())
+		}
+		if r.huge.has(r.unused) {
 			taken.touched = size
 			a.resident += int64(size)
 		}
@@ -117,14 +114,7 @@ func (a *runAllocator) take(pool int) run {
 
 func (a *runAllocator) addRegion(pool int) *region {
 	size := max(regionSize, runSize(pool))
-	r := &region{base: mapAligned(size), size: size, pool: pool, hugeFrom: size}
-	// A small store would waste much of a huge page, and so would any extent.
-	if first := a.pools[pool].regions == 0; pool == segmentPool && first {
-		r.hugeFrom = 2 << 20
-	} else if pool <= pagePool && !first {
-		r.hugeFrom = 0
-	}
-	r.allowHugePages(true)
+	r := &region{base: mapAligned(size), size: size, pool: pool}
 	a.pools[pool].regions++
 	if a.regions == nil {
 		a.regions = make(map[uintptr]*region)

@@ -92,7 +92,7 @@ func inertDirectives() []directive {
 		inert("active-defrag-max-scan-fields", "1000", anyInt(1, math.MaxInt64), "Large collections are on the Go heap, which is not defragmented."),
 		immutable(inert("always-show-logo", "no", anyBool(), "There is no logo.")),
 		inert("crash-memcheck-enabled", "yes", anyBool(), "A crash runs no memory test."),
-		immutable(inert("disable-thp", "yes", anyBool(), "The server never forks, so huge pages cause no stalls, and the arena asks for them.")),
+		immutable(inert("disable-thp", "yes", anyBool(), "The server never forks, and asks for huge pages only for its hash tables and during bulk loads.")),
 		inert("dynamic-hz", "yes", anyBool(), "Clients are reviewed once a second, however many there are."),
 		immutable(inert("enable-module-command", "no", anyOf("no", "yes", "local"), "No module can be loaded.")),
 		inert("ignore-warnings", "", anyText(), "The warnings that it silences are about forking."),
