@@ -15,17 +15,20 @@ func (db *DB) Prefetch(keys [][]byte) {
 		return // a table this small stays in the cache
 	}
 	const width = prefetchWidth / 2
-	var tags [width]uint64
+	var hashes, tags [width]uint64
 	var homes [width]uintptr
 	var blocks [width]uintptr
 	for len(keys) > 0 {
 		batch := keys[:min(len(keys), width)]
 		keys = keys[len(batch):]
 		for i, key := range batch {
-			hash := t.hash(key)
+			hashes[i] = t.hash(key)
+		}
+		// Apart from the hashing, this loop is short enough for the processor to overlap its misses.
+		for i, hash := range hashes[:len(batch)] {
 			g := t.segmentAt(hash)
 			tags[i] = g.tagOf(hash)
-			homes[i] = uintptr(unsafe.Pointer(&g.slots[homeOf(tags[i])]))
+			homes[i] = uintptr(unsafe.Pointer(&g.array()[homeOf(tags[i])]))
 		}
 		prefetch(homes[:len(batch)])
 		found := 0

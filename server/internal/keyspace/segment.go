@@ -67,6 +67,15 @@ type segment struct {
 	version  uint64 // the saved marks count only if this is the table's version
 }
 
+// array returns the slots. The compiler's own check for nil would read the first of them, and miss the cache.
+func (g *segment) array() *[segmentSlots]slot {
+	slots := g.slots
+	if slots == nil {
+		panic("keyspace: a segment has no slots")
+	}
+	return slots
+}
+
 func (g *segment) tagOf(hash uint64) uint64 { return hash << (g.depth & 63) >> tagShift }
 
 // positionOf returns the lowest hash that has the given tag.
@@ -77,8 +86,9 @@ func (g *segment) end() uint64 { return g.start + 1<<(64-g.depth) }
 
 // after returns the index at which a new slot with the given tag belongs.
 func (g *segment) after(tag uint64) int {
+	slots := g.array()
 	index := homeOf(tag)
-	for g.slots[index] != 0 && g.slots[index].tag() <= tag {
+	for slots[index] != 0 && slots[index].tag() <= tag {
 		index++
 	}
 	return index
@@ -103,26 +113,28 @@ func (g *segment) occupiedFrom(index int) int {
 
 // insert makes room at index and stores s there. It fails if the segment is full.
 func (g *segment) insert(index int, s slot) bool {
+	slots := g.array()
 	gap := index
-	for g.slots[gap] != 0 {
+	for slots[gap] != 0 {
 		gap++
 	}
 	if g.keys >= splitAbove || gap == segmentSlots-1 {
 		return false
 	}
 	if gap > index {
-		copy(g.slots[index+1:gap+1], g.slots[index:gap])
+		copy(slots[index+1:gap+1], slots[index:gap])
 	}
-	g.slots[index] = s
+	slots[index] = s
 	return true
 }
 
 func (g *segment) remove(index int) {
-	for next := g.slots[index+1]; next != 0 && homeOf(next.tag()) <= index; next = g.slots[index+1] {
-		g.slots[index] = next
+	slots := g.array()
+	for next := slots[index+1]; next != 0 && homeOf(next.tag()) <= index; next = slots[index+1] {
+		slots[index] = next
 		index++
 	}
-	g.slots[index] = 0
+	slots[index] = 0
 }
 
 func (g *segment) noteExpiry(b *block) {

@@ -37,7 +37,7 @@ type location struct {
 	index   int
 }
 
-func (l location) slot() *slot { return &l.segment.slots[l.index] }
+func (l location) slot() *slot { return &l.segment.array()[l.index] }
 
 func (t *table) hash(key []byte) uint64 { return maphash.Bytes(t.seed, key) }
 
@@ -46,9 +46,9 @@ func (t *table) segmentAt(position uint64) *segment { return t.directory[positio
 // find returns the key's block, or nil, and its location.
 func (t *table) find(hash uint64, key []byte) (*block, location) {
 	g := t.segmentAt(hash)
-	tag := g.tagOf(hash)
+	tag, slots := g.tagOf(hash), g.array()
 	for index := homeOf(tag); ; index++ {
-		s := g.slots[index]
+		s := slots[index]
 		if s == 0 || s.tag() > tag {
 			return nil, location{hash, g, index}
 		}
@@ -70,8 +70,9 @@ func (t *table) locate(b *block) location {
 // search looks for a block without reading it.
 func (t *table) search(hash uint64, b *block) (location, bool) {
 	g := t.segmentAt(hash)
-	for index := homeOf(g.tagOf(hash)); g.slots[index] != 0; index++ {
-		if g.slots[index].block() == b {
+	slots := g.array()
+	for index := homeOf(g.tagOf(hash)); slots[index] != 0; index++ {
+		if slots[index].block() == b {
 			return location{hash, g, index}, true
 		}
 	}
