@@ -6,9 +6,6 @@ import (
 	"github.com/redoubt-db/redoubt/server/internal/database"
 )
 
-// prefetchWindow is how many commands' cache misses overlap.
-const prefetchWindow = 16
-
 func (s *Server) lock() {
 	s.mu.Lock()
 	for s.scripts.busy.lent {
@@ -73,28 +70,6 @@ func (s *Server) execute(c *client, batch []wire.Request) (done int, next wire.N
 		return done, wire.Answered
 	}
 	return done, wire.ReadOn
-}
-
-// resolvedWindow holds each command's Spec, or nil where the table refuses it.
-type resolvedWindow [prefetchWindow]*command.Spec
-
-// resolve looks up the next few commands, and starts to load their keys into the cache.
-func (s *Server) resolve(c *client, window [][][]byte, specs *resolvedWindow) {
-	var room [prefetchWindow][]byte
-	keys := room[:0]
-	for i, args := range window {
-		if specs[i] = nil; len(args) == 0 {
-			continue
-		}
-		if spec, refusal := s.tableFor(c, args).Resolve(args); refusal == "" {
-			if specs[i] = spec; spec.FirstKey > 0 && spec.FirstKey < len(args) {
-				keys = append(keys, args[spec.FirstKey])
-			}
-		}
-	}
-	if len(keys) > 1 {
-		c.call.DB.Keyspace().Prefetch(keys)
-	}
 }
 
 // process takes one request from admission to its effects. spec is nil if the table refuses it.

@@ -36,6 +36,24 @@ func ValueOf(entry keyspace.Entry) keyspace.Value {
 	return keyspace.Value{Type: entry.Type(), Encoding: entry.Encoding(), Bytes: entry.Bytes(), Object: entry.Object()}
 }
 
+// TableOf returns the members of a large collection, and nil for any other entry.
+func TableOf(entry keyspace.Entry) *members.Table {
+	if !entry.Exists() {
+		return nil
+	}
+	return tableOf(entry.Object())
+}
+
+func tableOf(object keyspace.Object) *members.Table {
+	switch large := object.(type) {
+	case *members.Table:
+		return large
+	case *ranking:
+		return &large.table
+	}
+	return nil
+}
+
 func (l Limits) admit(packed pairs, element []byte) bool {
 	return len(element) <= l.ElementBytes && len(packed)+len(element) <= listpack.MaxBytes
 }

@@ -148,11 +148,6 @@ func (t *Tally) Sorted() []Scored {
 
 // Full reports whether an Object is a collection that must not grow any more. See members.Table.Full.
 func Full(object keyspace.Object) bool {
-	switch large := object.(type) {
-	case *members.Table:
-		return large.Full()
-	case *ranking:
-		return large.table.Full()
-	}
-	return false
+	table := tableOf(object)
+	return table != nil && table.Full()
 }

@@ -46,6 +46,9 @@ type Spec struct {
 	// FindKeys, if set, appends the keys of a command whose Keys cannot describe them exactly.
 	// It must cope with any arguments that pass the arity check.
 	FindKeys func(found []KeyRef, args [][]byte) []KeyRef
+	// FirstMember, unless 0, is the usual position of a member or field that is looked up in the first key.
+	// It is only a hint for prefetching.
+	FirstMember int
 	// Tips are COMMAND's hints for clients and proxies, separated by spaces.
 	Tips  string
 	Group Group

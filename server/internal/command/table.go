@@ -79,6 +79,8 @@ func (s *Spec) problem() string {
 		return "has no arity"
 	case s.Run == nil && (len(s.Subcommands) == 0 || s.Accepts(1)):
 		return "has no handler"
+	case s.FirstMember > 0 && (s.FirstMember >= max(s.Arity, -s.Arity) || s.Keys.firstFixed() != 1):
+		return "needs a key and its FirstMember in every call"
 	case s.Parent != nil && len(s.Subcommands) > 0:
 		return "nests subcommands"
 	case s.FindKeys == nil && (s.Keys.flags().Has(Incomplete|VariableFlags) || slices.ContainsFunc(s.Keys, KeySpec.Unknown)):

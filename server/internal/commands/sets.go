@@ -25,13 +25,13 @@ func setCommands() []command.Spec {
 		return key(flags | command.Update).And(command.KeysFrom(2, access))
 	}
 	return command.Family(command.GroupSet, command.CategorySet, []command.Spec{
-		{Name: "sadd", Arity: -3, Flags: fastWrite | command.DenyOOM, Keys: key(command.RW | command.Insert), Run: sadd, Summary: "Add members to a set."},
-		{Name: "srem", Arity: -3, Flags: fastWrite, Keys: key(command.RW | command.Delete), Run: srem, Summary: "Remove members from a set."},
+		{Name: "sadd", Arity: -3, Flags: fastWrite | command.DenyOOM, Keys: key(command.RW | command.Insert), FirstMember: 2, Run: sadd, Summary: "Add members to a set."},
+		{Name: "srem", Arity: -3, Flags: fastWrite, Keys: key(command.RW | command.Delete), FirstMember: 2, Run: srem, Summary: "Remove members from a set."},
 		{Name: "smove", Arity: 4, Flags: fastWrite, Keys: key(take).And(command.Key(2, command.RW|command.Insert)), Run: smove, Summary: "Move a member to another set."},
 		{Name: "spop", Arity: -2, Flags: fastWrite, Keys: key(take), Tips: random, Run: spop, Summary: "Remove and return random members."},
 		{Name: "scard", Arity: 2, Flags: fastRead, Keys: key(command.RO), Run: scard, Summary: "Count the members of a set."},
-		{Name: "sismember", Arity: 3, Flags: fastRead, Keys: key(command.RO), Run: sismember, Summary: "Tell whether a set has a member."},
-		{Name: "smismember", Arity: -3, Flags: fastRead, Keys: key(access), Run: smismember, Summary: "Tell which of several members a set has."},
+		{Name: "sismember", Arity: 3, Flags: fastRead, Keys: key(command.RO), FirstMember: 2, Run: sismember, Summary: "Tell whether a set has a member."},
+		{Name: "smismember", Arity: -3, Flags: fastRead, Keys: key(access), FirstMember: 2, Run: smismember, Summary: "Tell which of several members a set has."},
 		{Name: "smembers", Arity: 2, Flags: read, Keys: key(access), Tips: unordered, Run: smembers, Summary: "Return all members of a set."},
 		{Name: "srandmember", Arity: -2, Flags: read, Keys: key(access), Tips: random, Run: srandmember, Summary: "Return random members of a set."},
 		{Name: "sscan", Arity: -3, Flags: read, Keys: key(access), Tips: random, Run: sscan, Summary: "Walk a set in steps."},

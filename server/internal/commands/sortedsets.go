@@ -24,14 +24,14 @@ func sortedSetCommands() []command.Spec {
 	source, shrunk, target := key(access), key(command.RW|command.Delete), key(command.OW|command.Update)
 	sources, targetAndSources := command.CountedKeys(1, access), target.And(command.CountedKeys(2, access))
 	return command.Family(command.GroupSortedSet, command.CategorySortedSet, []command.Spec{
-		{Name: "zadd", Arity: -4, Flags: store | command.Fast, Keys: key(command.RW | command.Update), Run: zadd, Summary: "Add members to a sorted set, or change their scores."},
-		{Name: "zincrby", Arity: 4, Flags: store | command.Fast, Keys: key(command.RW | command.Access | command.Update), Run: zincrby, Summary: "Add to a member's score."},
-		{Name: "zrem", Arity: -3, Flags: fastWrite, Keys: shrunk, Run: zrem, Summary: "Remove members from a sorted set."},
+		{Name: "zadd", Arity: -4, Flags: store | command.Fast, Keys: key(command.RW | command.Update), FirstMember: 3, Run: zadd, Summary: "Add members to a sorted set, or change their scores."},
+		{Name: "zincrby", Arity: 4, Flags: store | command.Fast, Keys: key(command.RW | command.Access | command.Update), FirstMember: 3, Run: zincrby, Summary: "Add to a member's score."},
+		{Name: "zrem", Arity: -3, Flags: fastWrite, Keys: shrunk, FirstMember: 2, Run: zrem, Summary: "Remove members from a sorted set."},
 		{Name: "zcard", Arity: 2, Flags: fastRead, Keys: key(command.RO), Run: zcard, Summary: "Count the members of a sorted set."},
-		{Name: "zscore", Arity: 3, Flags: fastRead, Keys: source, Run: zscore, Summary: "Return a member's score."},
-		{Name: "zmscore", Arity: -3, Flags: fastRead, Keys: source, Run: zmscore, Summary: "Return the scores of several members."},
-		{Name: "zrank", Arity: -3, Flags: fastRead, Keys: source, Run: zrank(false), Summary: "Return a member's position, from the lowest score."},
-		{Name: "zrevrank", Arity: -3, Flags: fastRead, Keys: source, Run: zrank(true), Summary: "Return a member's position, from the highest score."},
+		{Name: "zscore", Arity: 3, Flags: fastRead, Keys: source, FirstMember: 2, Run: zscore, Summary: "Return a member's score."},
+		{Name: "zmscore", Arity: -3, Flags: fastRead, Keys: source, FirstMember: 2, Run: zmscore, Summary: "Return the scores of several members."},
+		{Name: "zrank", Arity: -3, Flags: fastRead, Keys: source, FirstMember: 2, Run: zrank(false), Summary: "Return a member's position, from the lowest score."},
+		{Name: "zrevrank", Arity: -3, Flags: fastRead, Keys: source, FirstMember: 2, Run: zrank(true), Summary: "Return a member's position, from the highest score."},
 		{Name: "zrandmember", Arity: -2, Flags: read, Keys: source, Tips: random, Run: zrandmember, Summary: "Return random members of a sorted set."},
 		{Name: "zscan", Arity: -3, Flags: read, Keys: source, Tips: random, Run: zscan, Summary: "Walk a sorted set in steps."},
 

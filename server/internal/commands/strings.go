@@ -104,7 +104,12 @@ func getdel(call *command.Call) {
 
 func mget(call *command.Call) {
 	call.Reply.Array(len(call.Args) - 1)
-	for _, key := range call.Args[1:] {
+	keys := call.Args[1:]
+	for i, key := range keys {
+		const ahead = 16
+		if i%ahead == 0 {
+			call.DB.Keyspace().Prefetch(keys[i:min(i+ahead, len(keys))])
+		}
 		if entry := call.DB.Read(key); entry.Exists() && entry.Type() == keyspace.String {
 			call.Reply.Bulk(entry.Bytes())
 		} else {

@@ -103,15 +103,6 @@ func (t *Table) Member(ref Ref) []byte {
 	return member
 }
 
-// Prefetch starts loading what the removal of two members will need: the slot of
-// the next, whose record an earlier call has loaded, and the record of the one after.
-func (t *Table) Prefetch(next, after Ref) {
-	hash := hashOf(t.Member(next))
-	slots := t.index.segmentOf(hash).slots
-	keyspace.PrefetchAt(&slots[home(hash, len(slots)-1)])
-	keyspace.PrefetchAt(&t.slabs.from(after)[0])
-}
-
 // Put adds a member or replaces its value, and reports whether it was new.
 func (t *Table) Put(member, value []byte) bool {
 	hash := hashOf(member)
