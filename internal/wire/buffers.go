@@ -7,10 +7,10 @@ import (
 )
 
 const (
-	// Buffers of 8 KiB to maxKeptBytes are shared, in four sizes to each doubling.
+	// Buffers of 8 KiB to maxKeptBytes are shared, in 16 sizes to each doubling.
 	sharedOrder    = 13
 	minSharedBytes = 1 << sharedOrder
-	sizeStepBits   = 2
+	sizeStepBits   = 4
 	sharedSizes    = (keptOrder-sharedOrder)<<sizeStepBits + 1
 	// maxSharedBytes bounds the buffers that wait for a connection, all together.
 	maxSharedBytes = 64 << 20
@@ -45,7 +45,7 @@ func (b *Buffers) shares(bytes int) bool {
 	return b != nil && minSharedBytes <= bytes && bytes <= maxKeptBytes
 }
 
-// take returns a buffer of any content, at most a quarter longer than asked for.
+// take returns a buffer of any content, at most a sixteenth longer than asked for.
 func (b *Buffers) take(bytes int) []byte {
 	if !b.shares(bytes) {
 		return make([]byte, bytes)

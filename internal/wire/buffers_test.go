@@ -16,7 +16,7 @@ func TestBuffersLendEachToOneAtATime(t *testing.T) {
 			"take": func(t *rapid.T) {
 				size := sizes.Draw(t, "size")
 				buffer := buffers.take(size)
-				if len(buffer) < size || len(buffer) > size+size/4 {
+				if len(buffer) < size || len(buffer) > size+size/16 {
 					t.Fatalf("%d bytes were lent for %d", len(buffer), size)
 				}
 				if slices.ContainsFunc(lent, func(other []byte) bool { return &other[0] == &buffer[0] }) {
