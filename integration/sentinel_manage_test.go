@@ -173,6 +173,17 @@ func TestFailoverSurvivesTheLeadersSimulatedCrash(t *testing.T) {
 		}
 		return nil
 	})
+	// The next leader stops as well if it first hears of the failover as leader. A restart disarms it.
+	harness.Eventually(t, "a failover", func() error {
+		if stopped := slices.DeleteFunc(slices.Clone(g.Sentinels), (*harness.Node).Alive); len(stopped) > 1 {
+			startEach(stopped)
+		}
+		master, err := g.Master(t.Context())
+		if err == nil && master == g.Servers[0].Node {
+			err = errors.New("the old master is still named")
+		}
+		return err
+	})
 	master := g.WaitFailover(g.Servers[0])
 	harness.Must(t, master.CheckInfo(t.Context(), node.Info{"role": "master"}))
 }
