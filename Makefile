@@ -5,7 +5,7 @@ FUZZTIME ?= 5s
 # The most KiB that each of its processes may map for writing, so that allocating on a claimed length fails the run.
 FUZZMEMORY ?= 2097152
 
-.PHONY: build extras install uninstall dist test test-clients lint docs demo bench simulate chaos soak compare fuzz clean
+.PHONY: build extras install uninstall dist test test-clients lint docs demo bench profile simulate chaos soak compare fuzz clean
 
 build:
 	go build -trimpath -o bin/ ./cmd/...
@@ -55,7 +55,7 @@ lint:
 	if [ -n "$$unformatted" ]; then echo "Run gofmt -w on:"; echo "$$unformatted"; exit 1; fi
 	go vet -tags clients ./...
 	go tool staticcheck -tags clients ./...
-	GOOS=darwin go build ./...
+	GOOS=darwin go build -pgo=off ./...
 
 # The reference pages are made from the tables of directives and commands, by the tests that keep them current.
 docs:
@@ -67,6 +67,11 @@ demo: build
 # BENCH holds the benchmark's arguments.
 bench: build
 	go run ./bench $(BENCH)
+
+# The compiler finds default.pgo by itself. A profile names its program, so that is built outside the checkout.
+profile:
+	folder=$$(mktemp -d) && go build -trimpath -o $$folder/ ./bench/profile && \
+		GOMAXPROCS=1 $$folder/profile $$folder/cpu && mv $$folder/cpu cmd/redoubt-server/default.pgo && rm -r $$folder
 
 # SEEDS is how many histories to simulate, from the seed FIRST on.
 SEEDS ?= 200000

@@ -68,7 +68,8 @@ func build(folder string, programs []string) error {
 	if len(programs) == 0 {
 		programs = []string{"..."}
 	}
-	command := exec.Command("go", "build", "-o", folder+"/")
+	// Building by the profile would compile every package a second time.
+	command := exec.Command("go", "build", "-pgo=off", "-o", folder+"/")
 	for _, program := range programs {
 		command.Args = append(command.Args, "./cmd/"+program)
 	}
