@@ -16,12 +16,12 @@ type hugeSet uint16
 
 func (h hugeSet) has(offset int) bool { return h>>(offset/hugePageSize)&1 != 0 }
 
-// allowHugePages must deny them while the region has freed runs: the kernel would make those resident again.
-func (r *region) allowHugePages(allowed bool) {
-	for offset := 0; offset < regionSize; offset += hugePageSize {
-		if r.huge.has(offset) {
-			adviseHugePages(r.base+uintptr(offset), hugePageSize, allowed)
-		}
+// denyHugePages comes before a run goes back to the system, or the kernel would make it resident again.
+// The huge pages that stay whole are kept.
+func (r *region) denyHugePages() {
+	if r.huge != 0 {
+		r.huge = 0
+		adviseHugePages(r.base, r.size, false)
 	}
 }
 

@@ -92,9 +92,6 @@ func (a *runAllocator) take(pool int) run {
 	taken := run{address: r.base + uintptr(r.unused)}
 	if len(r.freed) > 0 {
 		taken.address = pop(&r.freed)
-		if len(r.freed) == 0 {
-			r.allowHugePages(true)
-		}
 	} else {
 		if r.unused%hugePageSize == 0 {
 			a.enterHugePage(r, time.Now())
@@ -152,9 +149,7 @@ func (a *runAllocator) release(freed run) {
 		unmap(r.base, r.size)
 		return
 	}
-	if len(r.freed) == 0 {
-		r.allowHugePages(false)
-	}
+	r.denyHugePages()
 	// Only a segment can be smaller than a system page, and it is freed as zeros.
 	if size := runSize(r.pool); size >= os.Getpagesize() {
 		discard(freed.address, size)
