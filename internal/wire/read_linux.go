@@ -9,7 +9,7 @@ import (
 
 // socketReader reads one socket. The zero value is ready for use.
 type socketReader struct {
-	configured bool
+	configured, counting bool
 	// control takes the one control message that is asked for: the bytes that a read has left in a TCP socket.
 	// The end of the stream counts as a byte.
 	control [unix.SizeofCmsghdr + 8]byte
@@ -19,7 +19,12 @@ type socketReader struct {
 func (r *socketReader) read(fd uintptr, room []byte) (bytes int, emptied bool, err error) {
 	if !r.configured {
 		r.configured = true
-		_ = unix.SetsockoptInt(int(fd), unix.SOL_TCP, unix.TCP_INQ, 1) // Other sockets then send no count.
+		r.counting = unix.SetsockoptInt(int(fd), unix.SOL_TCP, unix.TCP_INQ, 1) == nil
+	}
+	if !r.counting {
+		// Room for control messages would let the peer of a Unix socket open descriptors in this process.
+		bytes, err = syscall.Read(int(fd), room)
+		return bytes, false, err
 	}
 	// The Recvmsg of package unix allocates.
 	bytes, controlBytes, _, _, err := syscall.Recvmsg(int(fd), room, r.control[:], 0)

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -162,5 +163,25 @@ func TestRoundTripAllocatesNothing(t *testing.T) {
 		}
 		far.Close()
 		<-ended
+	}
+}
+
+func TestReceiveTakesNoDescriptorThatAPeerSends(t *testing.T) {
+	near, far := patientPair(t, "unix")
+	readEnd, writeEnd, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer readEnd.Close()
+	if _, _, err := far.(*net.UnixConn).WriteMsgUnix([]byte("x"), syscall.UnixRights(int(writeEnd.Fd())), nil); err != nil {
+		t.Fatal(err)
+	}
+	writeEnd.Close()
+	if err := NewOutput(near).Socket().Receive(new(Input), func(int) Next { return Stop }); err != nil {
+		t.Fatal(err)
+	}
+	_ = readEnd.SetReadDeadline(time.Now().Add(patience))
+	if _, err := readEnd.Read(make([]byte, 1)); err != io.EOF {
+		t.Errorf("the pipe is still open: %v", err)
 	}
 }
