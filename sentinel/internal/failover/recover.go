@@ -140,6 +140,9 @@ func (v *View) adopt() (plan Plan, adopting bool) {
 // newestHeld returns the newest assignment of this group that a server holds, if that is newer than the record's.
 func (v *View) newestHeld() (newest ha.Assignment) {
 	ours := v.Group.Assignment
+	if v.firstAssignmentCameSecond() {
+		ours = ha.Assignment{}
+	}
 	group := cmp.Or(ours.Group, v.Nodes[v.Group.Master].Info.HA.Held.Group)
 	for _, member := range v.Group.Members {
 		held := v.Nodes[member.Address].Info.HA.Held
@@ -155,4 +158,12 @@ func (v *View) newestHeld() (newest ha.Assignment) {
 		}
 	}
 	return newest
+}
+
+// firstAssignmentCameSecond reports whether the master took another first assignment before the record's reached it.
+// That is so when two sets of sentinels that are yet to merge find it unassigned at the same moment.
+func (v *View) firstAssignmentCameSecond() bool {
+	ours, master := v.Group.Assignment, v.Nodes[v.Group.Master].Info
+	return ours.Version == 1 && v.Foreign(v.Group.Master) &&
+		ours.Master.RunID == master.RunID && master.HA.Held.Master.RunID == master.RunID
 }
